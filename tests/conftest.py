@@ -32,10 +32,10 @@ def client():
     import dask
     from distributed import Client
 
-    from insat_sst_dask.clusters.local import WORKER_SETTINGS
+    from insat_sst_dask.clusters.local import DASK_SETTINGS
 
     # Left at their defaults, idle workers would take a tenth of a core for the whole run.
-    with dask.config.set(WORKER_SETTINGS):
+    with dask.config.set(DASK_SETTINGS):
         client = Client(
             n_workers=2,
             threads_per_worker=1,

@@ -20,7 +20,7 @@ from insat_sst_dask.core.errors import InsatError, import_extra
 # Dask runs any code that it is sent, so nothing listens beyond this machine unless asked to.
 LOOPBACK = "127.0.0.1"
 _USUAL_DASHBOARD_PORT = 8787
-WORKER_SETTINGS = {
+DASK_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.interval": "500ms",
@@ -76,7 +76,7 @@ def local_cluster(
     """Processes of one thread each, since h5py holds one lock for a whole process."""
     if dashboard:
         import_extra("bokeh", "dashboard")
-    settings = WORKER_SETTINGS | {
+    settings = DASK_SETTINGS | {
         "distributed.scheduler.http.routes": ["distributed.http.statics"] if dashboard else [],
         "distributed.worker.multiprocessing-method": processes.start_method(),
     }

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from distributed import Security
 
-from insat_sst_dask.clusters.local import LOOPBACK, WORKER_SETTINGS
+from insat_sst_dask.clusters.local import DASK_SETTINGS, LOOPBACK
 from insat_sst_dask.clusters.settings import QueueSettings
 from insat_sst_dask.core.errors import InsatError, import_extra
 
@@ -63,7 +63,7 @@ class Queue:
         settings = self._settings
         exports = [
             f"export DASK_{key.upper().replace('.', '__').replace('-', '_')}='{value}'"
-            for key, value in WORKER_SETTINGS.items()
+            for key, value in DASK_SETTINGS.items()
         ]
         return self._job_class(
             self._scheduler,

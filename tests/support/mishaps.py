@@ -13,7 +13,7 @@ import dask
 import pytest
 from distributed import Client
 
-from insat_sst_dask.clusters.local import WORKER_SETTINGS
+from insat_sst_dask.clusters.local import DASK_SETTINGS
 from tests.support.running import wait_for
 
 MISHAPS = ("kill", "store outage", "source outage")
@@ -24,7 +24,7 @@ _CHANGES_LOST_IN_AN_OUTAGE = 3
 @contextlib.contextmanager
 def thread_client():
     with (
-        dask.config.set(WORKER_SETTINGS),
+        dask.config.set(DASK_SETTINGS),
         Client(
             processes=False,
             n_workers=1,
