@@ -74,7 +74,8 @@ def encode(scene, shard):
 def _share(number):
     reuse_freed_memory()
     blosc.use_threads = False
-    retriever = replace(Retriever.build(load_recipe("bias-corrected")), all_flags=False)
+    recipe = load_recipe("bias-corrected")
+    retriever = replace(Retriever.build(recipe), only_for=recipe.composite)
     files, archived = (
         sorted(Catalogue(place).sources(FIRST_DAY), key=lambda source: source.slot)[number::2]
         for place in (FILES / "1", ARCHIVE)

@@ -23,7 +23,8 @@ from insat_sst_dask.store.archived_scene import encode
 def figures(scene):
     found = {"in the archive, MB": len(encode(scene)) / 1e6}
     for recipe in ("bias-corrected", "default"):
-        retriever = replace(Retriever.build(load_recipe(recipe)), all_flags=False)
+        settings = load_recipe(recipe)
+        retriever = replace(Retriever.build(settings), only_for=settings.composite)
         levels = retriever.retrieve(scene).fields["quality_level"]
         sea, clear = levels > 0, levels >= 2
         edges = (clear[:, 1:] != clear[:, :-1]) & sea[:, 1:] & sea[:, :-1]

@@ -78,7 +78,9 @@ class DayUnit:
         from insat_sst_dask.lazy.engine import sum_days
 
         day, window, views = self.update.day, partial(source_window, self.grid), []
-        retriever = replace(self.retriever, all_flags=self.scene_layouts is not None)
+        retriever, settings = self.retriever, self.retriever.recipe.composite
+        if self.scene_layouts is None:
+            retriever = replace(retriever, only_for=settings)
         for _, found in groupby(
             sorted(self.offers, key=attrgetter("key")), attrgetter("satellite")
         ):
@@ -87,7 +89,7 @@ class DayUnit:
             if own.size:
                 views.append(SceneDay(retriever, day, offers, own, window))
         note = partial(replace(self, offers=())._note, sum(len(view.own) for view in views))
-        add_up = partial(sum_part, self.retriever.recipe.composite, note)
+        add_up = partial(sum_part, settings, note)
         return sum_days(views, math.ceil(parts / len(views)), add_up)[0]
 
     def _note(self, scenes_in_the_day: int, scene: Retrieval) -> SceneNote:

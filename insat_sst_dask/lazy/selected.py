@@ -129,10 +129,7 @@ def _retrieve(
 
 def _sum_all(settings: CompositeSettings, part: DayPart, survey: Survey | None = None) -> DaySums:
     """A dataset has no summary in which to list a scene that it lacks, so that is an error."""
-    retriever = part.scenes.retriever
-    # What the retriever may skip follows from its own recipe, and a dataset's can be edited.
-    retriever = replace(retriever, all_flags=settings != retriever.recipe.composite)
-    scenes = replace(part.scenes, retriever=retriever)
+    scenes = replace(part.scenes, retriever=replace(part.scenes.retriever, only_for=settings))
     part = part._replace(scenes=scenes)
     sums, slots, skipped = sum_part(settings, attrgetter("slot"), part, survey)
     for offer in (offer for offer in part.own_offers() if offer.slot not in slots):

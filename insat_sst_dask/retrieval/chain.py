@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from insat_sst_dask.core.recipe import Recipe
+from insat_sst_dask.core.recipe import CompositeSettings, Recipe
 from insat_sst_dask.core.satellites import INFRARED
 from insat_sst_dask.core.scene import Scene
 from insat_sst_dask.core.types import Array
@@ -57,7 +57,7 @@ class Method:
     best_level_by_day: int = 5
     conditions: Flag = Flag(0)  # noqa: RUF009
     keep_predictors: bool = False
-    all_flags: bool = True  # Without it, only the pixels that have an SST have all their flags.
+    only_for: CompositeSettings | None = None  # See `Retriever`.
     # From the day's survey, for each pixel.
     tie: Array | None = None
     adjustment: Array | None = None
@@ -65,8 +65,9 @@ class Method:
     @property
     def needs_sst(self) -> bool:
         """A composite takes nothing from satellite midnight, not even to check other slots."""
-        is_too_poor = self.best_level < self.recipe.composite.min_quality
-        return self.all_flags or not (is_too_poor and self.conditions & Flag.SATELLITE_MIDNIGHT)
+        if self.only_for is None or not self.conditions & Flag.SATELLITE_MIDNIGHT:
+            return True
+        return self.best_level >= self.only_for.min_quality
 
 
 class Strip(NamedTuple):
@@ -111,7 +112,8 @@ def retrieve_pixels(
     doubtful_level = np.uint8(method.recipe.quality.doubtful_cold_level)
     levels = quality.Levels(np.uint8(method.best_level), doubtful_level)
     departures = []
-    for strip in _strips(scene, geometry, background, method):
+    # A composite needs flags only where there is an SST.
+    for strip in _strips(scene, geometry, background, method, all_flags=method.only_for is None):
         rows, sst, ceiling = strip.rows, _joined(strip, method), strip.ceiling
         if method.best_level_by_day < method.best_level:
             lowered = np.minimum(ceiling, np.uint8(method.best_level_by_day))
@@ -153,7 +155,7 @@ def sample_pixels(
     scene: Scene, geometry: Geometry, background: Background, method: Method
 ) -> Samples:
     found = []
-    for strip in _strips(scene, geometry, background, replace(method, all_flags=False)):
+    for strip in _strips(scene, geometry, background, method, all_flags=False):
         rows, columns = sampled = _sampled(scene, strip, SAMPLE_STEP_DEG)
         most_excess_k = np.full(rows.shape, np.inf, Real)
         if strip.most_excess_k is not None:
@@ -175,17 +177,17 @@ def _sampled(scene: Scene, strip: Strip, step_deg: float) -> tuple[Array, Array]
 
 
 def _strips(
-    scene: Scene, geometry: Geometry, background: Background, method: Method
+    scene: Scene, geometry: Geometry, background: Background, method: Method, *, all_flags: bool
 ) -> Iterator[Strip]:
     height, width = scene.window.shape
-    screen = Screen(scene, geometry, method.recipe, method.channels, method.all_flags)
+    screen = Screen(scene, geometry, method.recipe, method.channels, all_flags)
     strip_rows = max(STRIP_PIXELS // width, FEWEST_STRIP_ROWS)
     halo = HALO if method.recipe.cloud.cumulus_reflectance_percent else HALO_OF_3X3_TESTS
     for top in range(0, height, strip_rows):
         bottom = min(top + strip_rows, height)
         rows = slice(max(top - halo, 0), min(bottom + halo, height))
         inner = slice(top - rows.start, bottom - rows.start)
-        screened = screen(rows) if method.needs_sst else screen.reject_all(rows)
+        screened = screen(rows) if method.needs_sst else screen.all_cloudy(rows)
         where = spans.in_rows(screened.clear, inner.start, inner.stop, 0)
         clear = _clear_temperatures(scene, rows, where, screened, geometry, method)
         darkness, most_excess_k = _darkness(where, screened, method.recipe), screened.most_excess_k

@@ -11,7 +11,7 @@ import numpy as np
 
 from insat_sst_dask.core.angles import hours_from_midnight, local_solar_hour
 from insat_sst_dask.core.locations import Place
-from insat_sst_dask.core.recipe import Recipe
+from insat_sst_dask.core.recipe import CompositeSettings, Recipe
 from insat_sst_dask.core.satellites import INFRARED, SATELLITES
 from insat_sst_dask.core.scene import READY_SST_KINDS, Scene
 from insat_sst_dask.core.types import Array
@@ -47,9 +47,8 @@ class Retriever:
     # Adds float32 fields: each channel as the equation sees it, first_guess, and where the recipe
     # has them forecast, water_vapour and calibration_bias.
     keep_predictors: bool = False
-    # A composite needs flags only where there is an SST, and no SST at satellite midnight. It is
-    # quicker without them.
-    all_flags: bool = True
+    # The composite that alone will use the results, if so. Leaving out what it ignores is quicker.
+    only_for: CompositeSettings | None = None
 
     @classmethod
     def build(
@@ -255,7 +254,7 @@ class Retriever:
             best_level_by_day,
             conditions,
             self.keep_predictors,
-            self.all_flags,
+            self.only_for,
         )
 
     @property

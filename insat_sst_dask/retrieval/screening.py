@@ -109,7 +109,7 @@ class Screen:
             self._test_cells(seen, rows, kelvin, flags)
         return seen, kelvin, flags
 
-    def reject_all(self, rows: slice) -> Screened:
+    def all_cloudy(self, rows: slice) -> Screened:
         """For a scene whose SST is not needed: it finds the sea that was seen, and tests none."""
         seen, kelvin, flags = self._read(rows)
         ceiling = self._geometry.ceiling[rows]

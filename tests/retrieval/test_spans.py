@@ -54,7 +54,7 @@ def scenes():
 @pytest.mark.parametrize("recipe", ["default", "split-window", "bias-corrected"])
 def test_a_composite_sees_the_sst_of_a_kept_scene(recipe, scenes):
     thorough = retriever(recipe)
-    quick = replace(thorough, all_flags=False)
+    quick = replace(thorough, only_for=thorough.recipe.composite)
     survey = survey_of(filter(None, map(thorough.observe, scenes)), thorough.recipe)
     with_sst = 0
     for scene in scenes:
@@ -76,7 +76,7 @@ def test_a_composite_retrieves_satellite_midnight_only_if_it_counts(min_quality)
     thorough = Retriever.build(load_recipe("default", {"composite.min_quality": min_quality}))
     expected, found = (
         each.retrieve(scene).fields["quality_level"]
-        for each in (thorough, replace(thorough, all_flags=False))
+        for each in (thorough, replace(thorough, only_for=thorough.recipe.composite))
     )
     assert expected.max() == 2
     np.testing.assert_array_equal(found, expected if min_quality == 2 else expected.clip(max=1))
