@@ -24,12 +24,23 @@ def trends(days, sst):
     return linear_trend(SeasonalFit(days).monthly_anomalies(sst))
 
 
+def smooth_sea(years):
+    return 301 + 2 * np.sin(2 * np.pi * years) + np.cos(4 * np.pi * years)
+
+
+def monsoon_sea(years):
+    """Straight lines between monthly values, with sharp turns."""
+    monthly = 298.4, 298.5, 299.7, 301.6, 302.9, 302.0, 299.6, 298.7, 299.4, 300.7, 300.6, 299.3
+    return np.interp(years, (np.arange(12) + 0.5) / 12, monthly, period=1)
+
+
 @pytest.mark.parametrize("warming", [0, 0.6])
 @pytest.mark.parametrize("span", [("2021-06-24", "2024-06-07"), ("2019-01-01", "2021-01-01")])
-def test_no_pattern_of_gaps_turns_the_seasons_into_a_trend(span, warming):
+@pytest.mark.parametrize(("seasons", "most"), [(smooth_sea, 0.02), (monsoon_sea, 0.05)])
+def test_no_pattern_of_gaps_turns_the_seasons_into_a_trend(span, warming, seasons, most):
     days, random = np.arange(*span, dtype="datetime64[D]"), np.random.default_rng(0)
     years, progress = days.astype(float) / 365.25, np.linspace(0, 1, days.size)
-    sea = 301 + 2 * np.sin(2 * np.pi * years) + np.cos(4 * np.pi * years)
+    sea = seasons(years)
     of_month = (days - days.astype("datetime64[M]")).astype(int)
     patterns = [
         np.zeros(days.size, bool),
@@ -42,7 +53,7 @@ def test_no_pattern_of_gaps_turns_the_seasons_into_a_trend(span, warming):
     sea = (sea + warming * (years - years[0]) / 10).round(2)
     slope = trends(days, np.where(np.transpose(patterns), NAN, sea[:, None])).slope
     assert np.isfinite(slope[:2]).all()
-    assert np.nanmax(abs(slope - warming)) < 0.02
+    assert np.nanmax(abs(slope - warming)) < most
 
 
 def test_weather_under_cloud_is_significant_about_once_in_twenty():
@@ -50,6 +61,21 @@ def test_weather_under_cloud_is_significant_about_once_in_twenty():
     sst = 300 + 0.5 * weather(random, (days.size, 600), 0.95)
     sst[np.transpose([cloud_runs(random, days.size, 0.6, 10) for _ in range(600)])] = NAN
     assert 0.03 < np.mean(trends(days, sst).p_value < 0.05) < 0.08
+
+
+@pytest.mark.parametrize("cloud", ["random", "all but a drifting week"])
+def test_the_weather_of_a_short_cloudy_record_is_not_taken_for_a_season(cloud):
+    days, random = np.arange("2021", "2024", dtype="datetime64[D]"), np.random.default_rng(1)
+    sst = 300 + 0.5 * weather(random, (days.size, 1000), 0.95)
+    if cloud == "random":
+        sst[np.transpose([cloud_runs(random, days.size, 0.6, 5) for _ in range(1000)])] = NAN
+    else:
+        of_month = (days - days.astype("datetime64[M]")).astype(int)
+        sst[abs(of_month - np.linspace(3, 27, days.size)) > 3] = NAN
+    found = trends(days, sst)
+    stated = np.sqrt(np.nanmean(found.standard_error**2))
+    assert stated == pytest.approx(np.nanstd(found.slope), rel=0.08)
+    assert np.mean(found.p_value < 0.05) < 0.1
 
 
 def test_a_month_needs_five_clear_days():

@@ -12,7 +12,9 @@ MONTHS_IN_A_DECADE = 120
 DAYS_IN_A_YEAR = 365.2422  # The seasons follow the sun, and not the calendar's leap days.
 FEWEST_PAIRED_MONTHS = 24  # Our choice. A month is paired if another year has it too.
 FEWEST_DAYS_IN_A_MONTH = 5  # Our choice.
-HARMONICS = 8  # Our choice: fewer miss a monsoon's turns, and more begin to fit the weather.
+# Chosen on simulated seas. So many harmonics follow a monsoon's sharp turns. Those of such a turn
+# fall as 1 / k², so harmonic k is expected to be about HARMONIC_K / k².
+HARMONICS, HARMONIC_K = 24, 0.5
 # Keeps the fit solvable where a season is never seen, and is too small to change it elsewhere.
 _RIDGE = 1e-9
 
@@ -30,9 +32,11 @@ class SeasonalFit:
 
     def __init__(self, days: Array) -> None:
         months = days.astype("datetime64[M]")
-        self._starts = np.unique(months, return_index=True)[1]
+        _, self._starts, self._month = np.unique(months, return_index=True, return_inverse=True)
         years = (days - days[days.size // 2]).astype(float) / DAYS_IN_A_YEAR
-        angles = 2 * np.pi * years[:, None] * np.arange(1, HARMONICS + 1)
+        orders = np.arange(1, HARMONICS + 1)
+        angles = 2 * np.pi * years[:, None] * orders
+        self._stiffness = np.diag(np.r_[0, 0, orders**2, orders**2] / HARMONIC_K) ** 2
         self._terms = np.c_[years, np.ones(days.size), np.cos(angles), np.sin(angles)]
         self._upper = np.triu_indices(self._terms.shape[1])
         self._products = self._terms[:, self._upper[0]] * self._terms[:, self._upper[1]]
@@ -44,17 +48,30 @@ class SeasonalFit:
         of the year are fitted to each cell's days, together with a slope, lest they absorb it.
         """
         is_clear = ~np.isnan(sst)
+        days = np.add.reduceat(is_clear, self._starts, dtype=float)
+        days[days < FEWEST_DAYS_IN_A_MONTH] = np.nan
+        is_clear &= np.isfinite(days)[self._month]
         clear = is_clear.astype(float)
         values = np.where(is_clear, sst - ZERO_CELSIUS_K, 0)
-        size, (rows, columns) = self._terms.shape[1], self._upper
-        normal = np.empty((sst.shape[1], size, size))
-        normal[:, rows, columns] = normal[:, columns, rows] = clear.T @ self._products
-        right = (values.T @ self._terms)[..., None]
-        fit = np.linalg.solve(normal + _RIDGE * np.eye(size), right)[..., 0].T
-        values -= clear * (self._terms @ fit)
-        total, days = (np.add.reduceat(daily, self._starts) for daily in (values, clear))
-        days[days < FEWEST_DAYS_IN_A_MONTH] = np.nan
+        fit = self._fit(clear, values)
+        total = np.add.reduceat(values - clear * (self._terms @ fit), self._starts)
         return np.asarray(total / days + fit[0] * np.arange(len(days))[:, None] / 12)
+
+    def _fit(self, clear: Array, values: Array) -> Array:
+        """The coefficients on (term, cell). `values` is zero where `clear` is.
+
+        Under cloud, the high harmonics could take the weather for a season, and so bend the slope.
+        A first fit therefore measures the weather, and the second damps what is weaker than it.
+        """
+        size, (rows, columns) = self._terms.shape[1], self._upper
+        normal = np.empty((clear.shape[1], size, size))
+        normal[:, rows, columns] = normal[:, columns, rows] = clear.T @ self._products
+        normal += _RIDGE * np.eye(size)
+        right = (values.T @ self._terms)[..., None]
+        explained = (np.linalg.solve(normal, right) * right).sum((1, 2))
+        weather = ((values**2).sum(0) - explained).clip(0) / (clear.sum(0) - size).clip(1)
+        normal += weather[:, None, None] * self._stiffness
+        return np.asarray(np.linalg.solve(normal, right)[..., 0].T)
 
 
 def linear_trend(series: Array) -> Trend:
