@@ -237,6 +237,9 @@ def _clear_temperatures(
 ) -> Fields:
     # An L2B_CTP cell is a mean of clear pixels already.
     averaged = method.recipe.equation.average_3x3 and "clear_fraction" not in scene.bands
+    correct = equation.average_clear if averaged else equation.clear_corrected
+    # A matchup takes the channels as they are, whether or not its own pixel is clear.
+    wanted = spans.whole(screened.flags.shape) if method.keep_predictors else where
     clear, per_sd = {}, method.recipe.channels.residual_cloud
     for channel in screened.kelvin if method.keep_predictors else method.channels:
         kelvin, bias = screened.kelvin[channel], method.zenith_bias.get(channel, NO_BIAS)
@@ -244,13 +247,7 @@ def _clear_temperatures(
             # The cloud that is left among a cell's clear pixels both cools it and makes it uneven.
             unevenness = np.nan_to_num(scene.bands["tir1_sd"][rows] - Real(CLEAR_CELL_SD_K))
             kelvin = kelvin + Real(per_sd) * unevenness
-        zenith_deg = geometry.zenith_deg[rows]
-        corrected = equation.clear_corrected(
-            screened.clear, kelvin, zenith_deg, bias, screened.flags
-        )
-        # A matchup takes the channels as they are, whether or not its own pixel is clear.
-        wanted = spans.whole(corrected.shape) if method.keep_predictors else where
-        clear[channel] = equation.average_clear(wanted, corrected) if averaged else corrected
+        clear[channel] = correct(wanted, kelvin, geometry.zenith_deg[rows], bias, screened.flags)
     return clear
 
 

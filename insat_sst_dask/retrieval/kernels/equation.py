@@ -49,30 +49,40 @@ def zenith_bias(zenith_deg: Real, bias: Polynomial) -> Real:
     return (bias.a * zenith_deg + bias.b) * zenith_deg + bias.c
 
 
+@inlined
+def if_clear(kelvin: Real, zenith_deg: Real, bias: Polynomial, flags: np.uint16) -> Real:
+    """Observed minus the zenith bias for clear sea, and zero elsewhere."""
+    value = kelvin - zenith_bias(zenith_deg, bias)
+    return ZERO if flags & NOT_CLEAR_SEA else value
+
+
 @kernel
 def clear_corrected(
     spans: Array, kelvin: Array, zenith_deg: Array, bias: Polynomial, flags: Array
 ) -> Array:
-    """Observed minus the zenith bias for clear sea, and zero elsewhere."""
-    corrected = np.zeros(flags.shape, Real)
+    """Each pixel alone, for a recipe that does not average."""
+    corrected = np.empty(flags.shape, Real)
     for y, left, right in spans:
         for x in range(left, right):
-            value = kelvin[y, x] - zenith_bias(zenith_deg[y, x], bias)
-            corrected[y, x] = ZERO if flags[y, x] & NOT_CLEAR_SEA else value
+            corrected[y, x] = if_clear(kelvin[y, x], zenith_deg[y, x], bias, flags[y, x])
     return corrected
 
 
 @kernel
-def average_clear(spans: Array, kelvin: Array) -> Array:
-    """The mean of the clear pixels in each 3×3 window. The others hold zero, and add nothing."""
+def average_clear(
+    spans: Array, kelvin: Array, zenith_deg: Array, bias: Polynomial, flags: Array
+) -> Array:
+    """The mean of the corrected clear pixels in each 3×3 window. The others add nothing."""
     height, width = kelvin.shape
     mean = np.empty((height, width), Real)
     total, number = np.zeros(width + 2, Real), np.zeros(width + 2, Real)
     for y, left, right in spans:
         up, down = max(y - 1, 0), min(y + 1, height - 1)
         for x in range(np.uint32(max(left - 1, 0)), np.uint32(min(right + 1, width))):
-            a, b = kelvin[up, x] if y > 0 else ZERO, kelvin[y, x]
-            c = kelvin[down, x] if y < height - 1 else ZERO
+            a = if_clear(kelvin[up, x], zenith_deg[up, x], bias, flags[up, x])
+            b = if_clear(kelvin[y, x], zenith_deg[y, x], bias, flags[y, x])
+            c = if_clear(kelvin[down, x], zenith_deg[down, x], bias, flags[down, x])
+            a, c = a if y > 0 else ZERO, c if y < height - 1 else ZERO
             total[x + 1] = a + b + c
             number[x + 1] = min(a, ONE) + min(b, ONE) + min(c, ONE)
         for x in range(left, right):
