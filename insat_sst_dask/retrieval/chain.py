@@ -51,13 +51,13 @@ class Method:
     by_night: Sequence[tuple[Terms, Reach]] | None  # None where the day's regression serves.
     channels: frozenset[str]  # That the regressions use.
     zenith_bias: Mapping[str, Polynomial]
-    slot_bias_k: float = 0
-    day_bias_k: float = 0
-    best_level: int = 5
-    best_level_by_day: int = 5
-    conditions: Flag = Flag(0)  # noqa: RUF009
-    keep_predictors: bool = False
-    only_for: CompositeSettings | None = None  # See `Retriever`.
+    slot_bias_k: float
+    day_bias_k: float
+    best_level: int
+    best_level_by_day: int
+    conditions: Flag
+    keep_predictors: bool
+    only_for: CompositeSettings | None  # See `Retriever`.
     # From the day's survey, for each pixel.
     tie: Array | None = None
     adjustment: Array | None = None

@@ -40,6 +40,13 @@ def test_a_window_reaches_across_new_year_and_holds_the_leap_day():
     assert [day[5:] for day in pool(60)] == ["02-28", "03-01", "03-02", "02-29", "03-01", "03-02"]
 
 
+def test_the_leap_day_lies_midway_between_its_neighbours():
+    days = dates("2019-01-01", "2019-12-31")
+    sst = VARIABLES[SST].pack(np.where(np.arange(365) < 59, 300.0, 302.0)[:, None])
+    mean = seasonal.annual_cycle(sst, seasonal.daily_pools(days, 1), [], 1)[1][seasonal.MEAN]
+    assert_allclose(mean[58:61, 0], [300, 301, 302], atol=1e-4)
+
+
 def test_the_quick_packing_is_the_usual_one():
     values = np.float32([[300.1234, NAN, 200, 400, 293.15]])
     packed = np.empty(values.shape, np.int16)

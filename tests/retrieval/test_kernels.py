@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import interpn
+from scipy.ndimage import maximum_filter
 
 from insat_sst_dask.core.recipe import load_recipe
 from insat_sst_dask.core.variables import Flag
 from insat_sst_dask.retrieval.chain import darkness_at
-from insat_sst_dask.retrieval.kernels import cloud, lattice, spans
+from insat_sst_dask.retrieval.kernels import cloud, lattice, quality, spans
 from insat_sst_dask.retrieval.screening import _thresholds
 
 SHAPE = (30, 40)
@@ -57,3 +58,24 @@ def test_a_lattice_is_spread_bilinearly(step, top, left):
     lattice.interpolate(nodes, step, top, left, True, rounded)
     np.testing.assert_allclose(exact, expected, atol=1e-4)
     np.testing.assert_array_equal(rounded, np.rint(exact))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_level_beside_cloud_matches_scipy_within_any_spans(seed):
+    random, shape = np.random.default_rng(seed), (12, 40)
+    t1 = random.normal(296, 0.2, shape).astype(np.float32)
+    flags = random.choice([0, Flag.CLOUD, Flag.LAND | Flag.CLOUD], shape, p=[0.8, 0.1, 0.1])
+    ceiling = random.choice([2, 5], shape, p=[0.1, 0.9]).astype(np.uint8)
+    is_beside = maximum_filter(flags == Flag.CLOUD, 3, mode="nearest")
+    is_cooled = maximum_filter(t1, 3, mode="nearest") - t1 > np.float32(0.35)
+    expected = np.minimum(ceiling, np.where(is_beside, np.where(is_cooled, 3, 4), 5))
+    where = np.uint32([(row, 2 * (row % 3), 40 - 3 * (row % 4)) for row in range(12)])
+    edge = quality.Edge(np.uint8(4), np.float32(0.35), np.uint8(3))
+    found = quality.lower_beside_cloud(where, ceiling, t1, flags.astype(np.uint16), edge)
+    for row, left, right in where:
+        np.testing.assert_array_equal(found[row, left:right], expected[row, left:right])
+
+
+def test_each_level_takes_its_own_error():
+    levels, table = np.uint8([[5, 4, 3, 2, 1, 0]]), np.int8([-128, -128, 20, 30, 40, 50])
+    assert quality.by_level(levels, table).tolist() == [[50, 40, 30, 20, -128, -128]]

@@ -14,9 +14,17 @@ from insat_sst_dask.core.coefficients import load_coefficients
 from insat_sst_dask.core.grids import Window
 from insat_sst_dask.core.satellites import SATELLITES
 from insat_sst_dask.core.variables import ADJUSTMENT, SST, VARIABLES, Flag
+from insat_sst_dask.retrieval import chain
 from insat_sst_dask.retrieval.retriever import NO_CELL_SD, NO_NIGHT
 from insat_sst_dask.retrieval.stream import observe_group, survey_groups
-from insat_sst_dask.retrieval.survey import survey_of
+from insat_sst_dask.retrieval.survey import (
+    BOXES,
+    Survey,
+    _gaussian,
+    _is_typical,
+    _on_cycle,
+    survey_of,
+)
 from tests.support.scenes import DAY, NIGHT, centre, retriever, scene_at
 
 SLOTS = [SATELLITES["INSAT-3DR"].slot(date(2024, 3, 6), n) for n in range(48)]
@@ -136,6 +144,40 @@ def test_warming_is_regional(flat):
     expected = 1.08 * planted_warming(SLOTS[16], 2, lon) * east
     # A smooth cycle takes a tenth off so sharp a peak.
     assert adjustment[[60, 640]] == pytest.approx(0.9 * expected[[60, 640]], abs=0.1)
+
+
+@pytest.mark.parametrize(("slot", "kelvin"), [(DAY, 1.2 * 0.5 + 0.3), (NIGHT, 1.2 * 0.5)])
+def test_a_regions_offset_counts_only_by_day(slot, kelvin):
+    offset, gain = np.full(BOXES.shape, 0.3), np.full(BOXES.shape, 0.2)
+    survey = Survey(cycle=np.full(24, 0.5), regional=(offset, gain))
+    steps = survey.adjustment_on(sea(slot), retriever().recipe, 1)
+    assert (steps == round(100 * kelvin)).all()
+
+
+@pytest.mark.parametrize("shape", [(30, 90), (33, 95)])
+def test_each_pixel_of_the_grids_lattice_is_sampled_once(flat, shape, monkeypatch):
+    monkeypatch.setattr(chain, "STRIP_PIXELS", 1)
+    scene = sea(NIGHT, shape=shape)
+    seen = retriever("default", flat).observe(scene)
+    step = int(np.ceil(0.25 / scene.grid.step_deg))
+    rows, columns = np.mgrid[scene.window.rows, scene.window.columns]
+    on_lattice = (rows % step == 0) & (columns % step == 0)
+    expected = scene.grid.lat_lon()[:, rows[on_lattice], columns[on_lattice]]
+    np.testing.assert_array_equal([seen.lat, seen.lon], expected)
+
+
+def test_the_cycle_runs_on_through_midnight():
+    assert _on_cycle(np.arange(24.0), np.array([0, 22.5, 23.5])).tolist() == [0, 22.5, 11.5]
+
+
+def test_the_smoothing_weights_sum_to_one_and_have_their_stated_width():
+    weights = _gaussian(81, 2.0)[40]
+    assert (weights.sum(), weights @ (np.arange(81) - 40) ** 2) == pytest.approx((1, 4))
+
+
+def test_a_sample_4_k_from_the_days_median_is_left_out():
+    departures = 5 + np.array([0, 0, 0, 3.9, -3.9, 4.1, -4.1, np.nan])
+    assert _is_typical(departures).tolist() == [True] * 5 + [False] * 3
 
 
 def test_a_uniform_bias_leaves_the_survey_be(flat):
