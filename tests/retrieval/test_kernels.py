@@ -62,14 +62,14 @@ def test_a_lattice_is_spread_bilinearly(step, top, left):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_level_beside_cloud_matches_scipy_within_any_spans(seed):
-    random, shape = np.random.default_rng(seed), (12, 40)
+    random, shape = np.random.default_rng(seed), (120, 40)
     t1 = random.normal(296, 0.2, shape).astype(np.float32)
     flags = random.choice([0, Flag.CLOUD, Flag.LAND | Flag.CLOUD], shape, p=[0.8, 0.1, 0.1])
     ceiling = random.choice([2, 5], shape, p=[0.1, 0.9]).astype(np.uint8)
     is_beside = maximum_filter(flags == Flag.CLOUD, 3, mode="nearest")
     is_cooled = maximum_filter(t1, 3, mode="nearest") - t1 > np.float32(0.35)
     expected = np.minimum(ceiling, np.where(is_beside, np.where(is_cooled, 3, 4), 5))
-    where = np.uint32([(row, 2 * (row % 3), 40 - 3 * (row % 4)) for row in range(12)])
+    where = np.uint32([(row, 2 * (row % 3), 40 - 3 * (row % 4)) for row in range(120)])
     edge = quality.Edge(np.uint8(4), np.float32(0.35), np.uint8(3))
     found = quality.lower_beside_cloud(where, ceiling, t1, flags.astype(np.uint16), edge)
     for row, left, right in where:
@@ -79,3 +79,10 @@ def test_the_level_beside_cloud_matches_scipy_within_any_spans(seed):
 def test_each_level_takes_its_own_error():
     levels, table = np.uint8([[5, 4, 3, 2, 1, 0]]), np.int8([-128, -128, 20, 30, 40, 50])
     assert quality.by_level(levels, table).tolist() == [[50, 40, 30, 20, -128, -128]]
+
+
+def test_the_limits_of_an_sst_by_hand():
+    spread = quality.Spread(*np.float32([3, 2, 2.5, 4, 271, 313]))
+    expected, sd = np.float32([[300.15, 272.15, 308.15]]), np.float32([[0.6, 1, 2]])
+    celsius = quality.sst_limits(expected, sd, spread)[0] / 100
+    assert celsius.tolist() == [[25.2, -2.15, 29], [25.8, -3, 31], [32.5, 5.5, 39.85]]

@@ -154,7 +154,7 @@ def test_a_regions_offset_counts_only_by_day(slot, kelvin):
     assert (steps == round(100 * kelvin)).all()
 
 
-@pytest.mark.parametrize("shape", [(30, 90), (33, 95)])
+@pytest.mark.parametrize("shape", [(30, 90), (133, 95)])
 def test_each_pixel_of_the_grids_lattice_is_sampled_once(flat, shape, monkeypatch):
     monkeypatch.setattr(chain, "STRIP_PIXELS", 1)
     scene = sea(NIGHT, shape=shape)
